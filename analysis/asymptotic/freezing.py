@@ -1,6 +1,7 @@
 """From a queue or rules to the moves on which the approximations for slow retrials stand."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +20,9 @@ NEGLIGIBLE = 36  # a distribution is followed until it has fallen by exp(-36) fr
 
 Model = RetrialQueue | Blocks | Rules
 
+#: For the steps that the three approximations share, as they are often compared on one queue.
+keep_the_last = lru_cache(maxsize=1)
+
 
 def moves_of(model: Model, method: str) -> Moves:
     """The moves of its levels, or a refusal in the name of this method."""
@@ -34,11 +38,17 @@ def moves_of(model: Model, method: str) -> Moves:
         raise ModelError(f"the queue has {why}, so {method} has nothing to slow down; use solve")
     if isinstance(model, Blocks):
         return BlockMoves(irreducible(model))
-    if model.room:
-        return rooms.truncated(model, 1e-8, _with_a_large_orbit)[0]
-    return BlockMoves(Blocks.of(model))
+    return _moves_of_queue(model)
 
 
+@keep_the_last  # a queue cannot change, as what rules read can
+def _moves_of_queue(queue: RetrialQueue) -> BlockMoves:
+    if queue.room:
+        return rooms.truncated(queue, 1e-8, _with_a_large_orbit)[0]
+    return BlockMoves(Blocks.of(queue))
+
+
+@keep_the_last
 def fixed_point(moves: Moves) -> float:
     """The one level above zero at which the drift vanishes."""
     from scipy.optimize import brentq  # slow to import

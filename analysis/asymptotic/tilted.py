@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dgbsv
 
 from analysis import progress
 from analysis.asymptotic import premises
-from analysis.asymptotic.freezing import NEGLIGIBLE, Model, fixed_point, moves_of
+from analysis.asymptotic.freezing import NEGLIGIBLE, Model, fixed_point, keep_the_last, moves_of
 from analysis.asymptotic.level_panels import NARROW, Panel, interpolate
 from analysis.asymptotic.tilted_level import Tilting, Tilts
 from analysis.chain import flows, limits
@@ -76,7 +76,7 @@ def tilted(queue: Model) -> TiltedSolution:
     if reason:
         premises.fails("tilted", reason)
     orbit = orbit[: np.flatnonzero(orbit > np.exp(-NEGLIGIBLE) * orbit.max())[-1] + 1]
-    return TiltedSolution("tilted", orbit, busy, lost, found.error)
+    return TiltedSolution("tilted", orbit.copy(), busy, lost, found.error)
 
 
 class TiltedOrbit(NamedTuple):
@@ -91,6 +91,7 @@ class TiltedOrbit(NamedTuple):
     doubt: str | None  # why even the body of `orbit` may be far off
 
 
+@keep_the_last
 @np.errstate(all="ignore")  # `cross` refuses what has overflowed
 def tilted_orbit(moves: Moves, peak: float) -> TiltedOrbit:
     """The steps of the method, for moves whose drift vanishes at the level `peak`."""

@@ -28,7 +28,8 @@ from analysis.chain.blocks import Blocks
 from analysis.chain.matrices import dense_rows, entries, from_entries, multiplier, row_sums
 from analysis.model.checks import Array
 
-SMALL = 32  # with so few states, the steps that spare a dense solve cost more than it does
+# With so few states, and two more for each channel, censoring to the core costs more than it saves.
+SMALL = 32
 
 
 class Passage:
@@ -58,10 +59,10 @@ class Passage:
         self._down = multiplier(blocks.down)
         self._constant_down = multiplier(blocks.constant_down) if blocks.constant_retrial else None
 
-        self._is_small = size <= SMALL and self.core.size > 1 and len(rises) == 1
+        self._is_small = size <= SMALL + 2 * channels and self.core.size > 1
         if self._is_small:
             self._A, self._B = blocks.local.toarray(), self.B.toarray()
-            self._minus_I, self._ones = -self.G_truncated, np.ones(size)
+            self._minus_landed, self._ones = -_unit_rows(landing, size), np.ones(size)
 
     def rates_at(self, levels: Array) -> tuple[Array, Array]:
         """For each level: `falling` as a column, and the diagonal of the core's banded system."""
@@ -74,7 +75,10 @@ class Passage:
             return self.core.mean_times(G_above, falling, diagonal)
         C = self._A + self._B.dot(G_above)
         _sum_diagonal(C, falling, self._ones)
-        return _divide(self._minus_I, C)
+        rows = self._minus_landed
+        if climbing := len(G_above) - len(rows):  # such a batch starts where it comes back down
+            rows = np.concatenate([rows, -G_above[:climbing]])
+        return _divide(rows, C)
 
     def first_passage(self, T: Array, i: Any) -> Array:
         """G_i from T_i."""

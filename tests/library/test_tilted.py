@@ -152,3 +152,27 @@ def test_it_warns_where_it_is_poor(queue, why):
 def test_refusals(queue, why):
     with pytest.raises(rq.ModelError, match=why):
         rq.tilted(queue)
+
+
+@pytest.mark.filterwarnings("ignore::analysis.errors.PremiseWarning")
+def test_the_work_that_is_kept_for_the_next_method_is_never_stale():
+    queue = rq.RetrialQueue(rq.Arrivals.poisson(0.7), rq.PhaseType.exponential(1), 1, 0.1)
+    rq.tilted(queue).orbit[:] = 0
+    assert rq.tilted(queue).mean_orbit == approx(0.7**2 * 11 / 0.3)
+
+    def moves(i, busy):
+        yield load, (i + busy, 1)
+        yield 0.1 * i * (1 - busy), (i - 1, 1)
+        yield busy, (i, 0)
+
+    load = 0.5
+    rules = rq.Rules(moves, start=(0, 0))
+    for load in 0.5, 0.7:
+        assert rq.tilted(rules).mean_orbit == approx(load**2 * 11 / (1 - load))
+
+
+def test_a_method_warns_even_if_it_reuses_the_work_of_another():
+    queue = rq.RetrialQueue(rq.Arrivals.poisson(16), rq.PhaseType.exponential(1), 20, 5)
+    for method in rq.diffusion, rq.gaussian, rq.diffusion:
+        with pytest.warns(rq.PremiseWarning, match="from the tilted one"):
+            method(queue)
