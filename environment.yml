@@ -8,6 +8,7 @@ dependencies:
   - ipykernel>=6.29
   - ipython>=8.20
   - joblib>=1.4
+  - jupyter-client>=8.6
   - jupyterlab>=4.2
   - markdown-it-py>=3
   - matplotlib>=3.9

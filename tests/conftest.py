@@ -1,5 +1,6 @@
 """One pool of workers runs both the tests and nbval's notebooks."""
 
+import gc
 import os
 
 import pytest
@@ -15,3 +16,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.suffix == ".ipynb":
             item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}-{item.path.stem}"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every collection of garbage would search all that has been imported

@@ -3,6 +3,7 @@
 import ast
 import difflib
 import json
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,6 +16,7 @@ INSTALLED = (PACKAGE / "_sources").is_dir()
 ROOT = PACKAGE / "_sources" if INSTALLED else PACKAGE.parent
 
 Notebook = dict[str, Any]
+FOLDED = {"hide-input", "remove-input", "remove-cell"}  # the tags of code that a page does not show
 
 
 class BookError(ValueError):
@@ -24,6 +26,11 @@ class BookError(ValueError):
 def require_checkout(command: str) -> None:
     if INSTALLED:
         raise BookError(f"{command} writes to the book's sources; run it in a checkout")
+
+
+def repository() -> str:
+    """The address of the book's repository, if whoever builds the site has given it."""
+    return os.environ.get("RETRIAL_REPOSITORY", "").removesuffix("/")
 
 
 def contents() -> list[list[Path]]:

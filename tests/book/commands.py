@@ -5,8 +5,10 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import chdir
 from pathlib import Path
 
+from analysis.compendium.command import cli
 from analysis.compendium.sources import ROOT
 
 ENVIRONMENT = os.environ | {
@@ -30,6 +32,12 @@ def succeeds(*command, cwd, **environment):
     done = run(*command, cwd=cwd, **environment)
     assert done.returncode == 0, done.stdout + done.stderr
     return done
+
+
+def retrial(*arguments, cwd):
+    """The command in this process, which has its libraries and a runner of notebooks at hand."""
+    with chdir(cwd):
+        assert cli.main(list(map(str, arguments))) == 0
 
 
 def copy_of_the_project(folder):

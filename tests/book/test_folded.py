@@ -6,7 +6,6 @@ import pytest
 
 from analysis.compendium import sources
 
-FOLDED = {"hide-input", "remove-input", "remove-cell"}
 DEFINITIONS = ast.FunctionDef, ast.ClassDef
 
 
@@ -44,7 +43,7 @@ def test_no_folded_cell_redefines_a_visible_name(chapter):
     found = {}
     for path in sources.notebooks(chapter):
         code = [cell for cell in sources.read(path)["cells"] if cell["cell_type"] == "code"]
-        cells = [(bool(sources.tags(cell) & FOLDED), sources.source(cell)) for cell in code]
+        cells = [(bool(sources.tags(c) & sources.FOLDED), sources.source(c)) for c in code]
         if names := redefined(cells):
             found[path.name] = names
     assert not found

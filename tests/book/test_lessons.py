@@ -4,17 +4,18 @@ import ast
 import builtins
 import json
 import re
+from functools import cache
 from pathlib import Path
 
 import pytest
 
 from analysis.compendium import sources
 from analysis.compendium.notebook import parameters
-from analysis.compendium.site import markup, refresh
+from analysis.compendium.site import markup, numbering, refresh
 
 RELEASED = sources.ROOT / "tests/released"
 CHAPTERS = sources.chapters()
-FOLDED = {"hide-input", "remove-input", "remove-cell"}
+NUMBERED = cache(numbering.numbered)  # it reads the whole book
 pytestmark = pytest.mark.parametrize("chapter", CHAPTERS)
 
 
@@ -29,6 +30,7 @@ def prose(chapter):
     return "\n\n".join(map(sources.source, cells(chapter, "markdown")))
 
 
+@cache
 def names(code):
     """The names that this code binds, and those that it uses."""
     bound, used = set(), set()
@@ -44,7 +46,8 @@ def names(code):
     return bound, used
 
 
-def test_numbers_links_and_folds_are_up_to_date(chapter):
+def test_numbers_links_and_folds_are_up_to_date(chapter, monkeypatch):
+    monkeypatch.setattr(numbering, "numbered", NUMBERED)
     for path, content in refresh.prepared([chapter]).items():
         assert sources.read(path) == content, "run make refresh"
 
@@ -53,7 +56,7 @@ def test_visible_code_is_the_students(chapter):
     for notebook in map(sources.read, CHAPTERS[chapter]):
         known = set(dir(builtins))
         for cell in notebook["cells"]:
-            if cell["cell_type"] == "code" and not sources.tags(cell) & FOLDED:
+            if cell["cell_type"] == "code" and not sources.tags(cell) & sources.FOLDED:
                 code = sources.source(cell)
                 assert not re.search(r"\.(require|record|amend|compare|Lesson)\(|as_printed", code)
                 bound, used = names(code)

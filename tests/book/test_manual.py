@@ -6,7 +6,7 @@ import shlex
 import shutil
 
 import pytest
-from commands import succeeds
+from commands import retrial, succeeds
 
 from analysis.compendium.sources import ROOT
 
@@ -26,7 +26,10 @@ def test_commands(name, tmp_path):
     shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
     for line in "".join(re.findall(r"```sh\n(.*?)```", PAGES[name], re.DOTALL)).splitlines():
         words = shlex.split(line)
-        succeeds(*words, cwd=tmp_path)
+        if words[0] == "retrial":
+            retrial(*words[1:], cwd=tmp_path)
+        else:
+            succeeds(*words, cwd=tmp_path)
         if "--out" in words:
             assert (tmp_path / words[-1] / "report.html").exists()
 

@@ -7,13 +7,13 @@ import shlex
 import numpy as np
 import pytest
 import yaml
-from commands import copy_of_the_project, rows, succeeds
+from commands import copy_of_the_project, retrial, rows, succeeds
 from course import ASSIGNMENTS, listed_key, promised
 from pytest import approx
 
 import analysis as rq
 from analysis.compendium import page, sources
-from analysis.compendium.command import cli, rerun
+from analysis.compendium.command import rerun
 from analysis.compendium.notebook import parameters, pictures
 from analysis.compendium.record import ledger
 from analysis.compendium.running.execute import execute
@@ -131,7 +131,7 @@ def clean_rerun(chapter, given, tmp_path, browser_page):
     """Rerun the chapter, read its report, and return its results."""
     (tmp_path / "p.json").write_text(json.dumps(given))
     out = tmp_path / "my run"
-    assert cli.main(["rerun", chapter, "-f", str(tmp_path / "p.json"), "--out", str(out)]) == 0
+    retrial("rerun", chapter, "-f", "p.json", "--out", out, cwd=tmp_path)
     used = yaml.safe_load((out / "parameters.yaml").read_text())
     assert used == parameters.resolve(chapter, given)
     results = rows(out / "results.csv")
@@ -187,10 +187,10 @@ def test_every_cell_runs_off_its_defaults(chapter, monkeypatch, tmp_path, browse
     clean_rerun(chapter, given, tmp_path, browser_page)
 
 
-def test_other_parameters_at_the_same_load_are_not_taken_for_the_defaults(tmp_path):
-    same_load = "-p", "calls_per_hour", "270", "-p", "handling_mean", "360"
-    succeeds("papermill", *sources.notebooks("staffing"), "out.ipynb", *same_load, cwd=tmp_path)
-    assert "Not at the book's values" in (tmp_path / "out.ipynb").read_text("utf-8")
+def test_other_parameters_at_the_same_load_are_not_taken_for_the_defaults():
+    same_load = {"calls_per_hour": 270, "handling_mean": 360}
+    (notebook,) = execute(sources.notebooks("staffing"), same_load).values()
+    assert "Not at the book's values" in json.dumps(sources.outputs(notebook))
 
 
 @pytest.mark.filterwarnings("ignore::analysis.errors.PremiseWarning")
@@ -217,14 +217,14 @@ def test_the_papers_model_on_another_grid(tmp_path, browser_page):
     assert values["delta_orbit", "rho=0.65;sigma=1"] == approx(distance, rel=1e-12)
 
     again = "-f", "a/parameters.yaml", "--out", "b"
-    succeeds("retrial", "rerun", "moiseev2020", *again, cwd=tmp_path)
+    retrial("rerun", "moiseev2020", *again, cwd=tmp_path)
     assert rows(tmp_path / "b/results.csv") == rows(tmp_path / "a/results.csv")
 
 
-def test_a_warning_reaches_the_report_and_the_terminal(tmp_path):
+def test_a_warning_reaches_the_report_and_the_terminal(tmp_path, capsys):
     too_short = "-p", "loads", "0.99", "-p", "retrial_rates", "1", "-p", "customers", "1e4"
-    done = succeeds("retrial", "rerun", "fedorova2015", *too_short, "--out", "a", cwd=tmp_path)
-    for text in (done.stderr, (tmp_path / "a/report.html").read_text("utf-8")):
+    retrial("rerun", "fedorova2015", *too_short, "--out", "a", cwd=tmp_path)
+    for text in (capsys.readouterr().err, (tmp_path / "a/report.html").read_text("utf-8")):
         assert "AccuracyWarning: the orbit changes too slowly" in text
 
 
@@ -233,7 +233,7 @@ def test_a_users_names_break_neither_the_saved_notebook_nor_the_report(tmp_path,
     heading = r"cost $$a$$ \(b\)"
     (tmp_path / "log.csv").write_text("\n".join([heading, *map(str, lengths)]))
     small = "-p", "handling_sample", "log.csv", "-p", "calls_per_hour", "40"
-    succeeds("retrial", "rerun", "staffing", *small, "--out", "équipe 😀", cwd=tmp_path)
+    retrial("rerun", "staffing", *small, "--out", "équipe 😀", cwd=tmp_path)
     out = (tmp_path / "équipe 😀").rename(tmp_path / "moved")
     saved = {}
     exec(sources.code(sources.read(out / "staffing.ipynb"), "injected-parameters"), saved)

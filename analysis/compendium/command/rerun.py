@@ -18,7 +18,7 @@ from analysis.compendium.inputs import lists, values
 from analysis.compendium.notebook import parameters
 from analysis.compendium.record import ledger
 from analysis.compendium.running import folders
-from analysis.compendium.running.execute import execute
+from analysis.compendium.running.execute import execute, warm_up
 from analysis.compendium.site import markup
 
 LIBRARIES = ("retrial-compendium", "numpy", "scipy", "numba", "matplotlib", "papermill")
@@ -28,6 +28,7 @@ OWN = "# The values of this run. They replace those above, so change them here."
 
 def rerun(chapter: str, given: Mapping[str, Any], out: Path) -> list[str]:
     """Write the run to `out`, and return the warnings that it raised."""
+    warm_up()
     resolved = parameters.resolve(chapter, given)
     changed = parameters.changed(chapter, resolved)
     accounts, doubts = parameters.readings(resolved)

@@ -27,7 +27,7 @@ STYLE: Any = {
     "legend.frameon": False,
     "lines.markersize": 4,
     # whatever the reader's matplotlibrc says
-    "savefig.transparent": False,
+    "figure.facecolor": "white",
     "text.parse_math": True,
     "text.usetex": False,
 }

@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 import PIL.Image
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import Collection
 from matplotlib.patches import Patch
 
 
 def png(figure: Any) -> bytes:
     """The figure in 256 colours, which take a third of the bytes."""
-    full, small = io.BytesIO(), io.BytesIO()
-    figure.savefig(full, format="png", dpi=140, pil_kwargs={"compress_level": 0})
-    picture = PIL.Image.open(full).convert("RGB")
+    figure.set_dpi(140)
+    canvas, small = FigureCanvasAgg(figure), io.BytesIO()
+    canvas.draw()  # once, where savefig draws twice
+    picture = PIL.Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     picture.quantize(method=PIL.Image.Quantize.MAXCOVERAGE).save(small, "png")
     return small.getvalue()
 

@@ -1,13 +1,14 @@
 """Running notebooks through papermill, several at a time, in this environment's Python."""
 
+import atexit
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,16 +22,11 @@ from analysis.compendium.notebook.parallel import affordable
 from analysis.compendium.running import runner
 from analysis.compendium.sources import BookError, Notebook
 
-KERNEL = {
-    "argv": [
-        sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}",
-        "--HistoryManager.enabled=False",
-    ],
-    "display_name": "Python 3",
-    "language": "python",
-}  # fmt: skip
 # Apple's Accelerate reads the last, and cannot be limited once it has started.
 THREADS = "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
+ONE_THREAD = dict.fromkeys(THREADS, "1")
+# A kernel would set this itself, but too late for a matplotlib that is already imported.
+KERNEL = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
 SILENCE = 15  # the most seconds without a line, where there is no terminal to tick in
 
 
@@ -43,13 +39,12 @@ def execute(
     """The executed notebooks, without the cells that have a tag in `skip`. No file is changed."""
     done: dict[Path, Notebook] = {}
     waiting = sorted(paths, key=lambda path: "slow" in sources.read(path)["metadata"])
+    # Where the notebooks fill the cores by themselves, workers for `grid` only cost their start.
+    environment = {"LOKY_MAX_CPU_COUNT": "1"} if len(paths) > 4 * cpu_count() else {}
+    count = min(len(paths), affordable(cpu_count()))
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
-        environment = _environment(scratch, crowded=len(paths) > 4 * cpu_count())
-        runners = [
-            stack.enter_context(closing(_Runner(scratch / str(k), environment)))
-            for k in range(min(len(paths), affordable(cpu_count())))
-        ]
+        runners = [stack.enter_context(_borrowed()) for _ in range(count)]
         stack.enter_context(progress.working("running the notebooks"))
         while len(done) < len(paths):
             for each in runners:
@@ -58,44 +53,65 @@ def execute(
                     finished(path, notebook)
                     progress.say(f"[{len(done)}/{len(paths)}] finished {_label(path)}")
                 if waiting and not each.path:
-                    each.start(waiting.pop(), given or {}, skip)
+                    path = waiting.pop()
+                    each.start(path, _job(path, scratch, given or {}, skip, environment))
             progress.report((len(done) + sum(each.share() for each in runners)) / len(paths))
             time.sleep(0.05)
     return {path: done[path] for path in paths}
 
 
-def _environment(scratch: Path, crowded: bool) -> dict[str, str]:
-    (scratch / "kernels/python3").mkdir(parents=True)
-    (scratch / "kernels/python3/kernel.json").write_text(json.dumps(KERNEL))
-    # Where the notebooks fill the cores by themselves, workers for `grid` only cost their start.
-    workers = {"LOKY_MAX_CPU_COUNT": "1"} if crowded else {}
-    return os.environ | workers | dict.fromkeys(THREADS, "1") | {"JUPYTER_PATH": str(scratch)}
+def warm_up() -> None:
+    """Let a runner import its libraries while the caller prepares a notebook for it."""
+    with _borrowed():
+        pass
+
+
+def _job(
+    path: Path, scratch: Path, given: Mapping[str, Any], skip: Collection[str],
+    environment: Mapping[str, str],
+) -> Path:  # fmt: skip
+    """A folder with all that a runner needs."""
+    notebook, folder = sources.read(path), scratch / _label(path)
+    notebook["cells"] = [c for c in notebook["cells"] if not sources.tags(c) & set(skip)]
+    folder.mkdir(parents=True)
+    sources.write(folder / "in.ipynb", notebook)
+    saved = parameters.saved_in(notebook, path.parent) if given else {}
+    own = {name: value for name, value in given.items() if name in saved}
+    job = {"parameters": own, "cwd": str(path.parent), "environment": environment}
+    (folder / "job.json").write_text(json.dumps(job))
+    return folder
+
+
+@contextmanager
+def _borrowed() -> Iterator["_Runner"]:
+    """A runner, which is kept for later work unless the block leaves it in the midst of some."""
+    each = _IDLE.pop() if _IDLE else _Runner()
+    try:
+        yield each
+    finally:
+        if each.path:
+            each.close()
+        else:
+            _IDLE.append(each)
 
 
 class _Runner:
     """A process of `runner.py`, and the notebook that it has in hand."""
 
-    def __init__(self, home: Path, environment: Mapping[str, str]) -> None:
-        home.mkdir()
-        self._home, self._folder, self._cells, self._spoke = home, home, 1, 0.0
+    def __init__(self) -> None:
+        self._folder, self._cells, self._spoke = Path(), 1, 0.0
         self.path: Path | None = None
-        with (home / "log").open("wb") as log:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", runner.__file__], cwd=home, env=environment,
-                stdin=subprocess.PIPE, stdout=log, stderr=log, bufsize=0,
-            )  # fmt: skip
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", runner.__file__], env=KERNEL | os.environ | ONE_THREAD,
+            cwd=Path(runner.__file__).parent,  # where no file of the user's is taken for settings
+            stdin=subprocess.PIPE, stdout=self._log, stderr=self._log, bufsize=0,
+        )  # fmt: skip
 
-    def start(self, path: Path, given: Mapping[str, Any], skip: Collection[str]) -> None:
+    def start(self, path: Path, folder: Path) -> None:
         progress.say(f"running {_label(path)}")
-        notebook, folder = sources.read(path), self._home / _label(path)
-        notebook["cells"] = [c for c in notebook["cells"] if not sources.tags(c) & set(skip)]
-        folder.mkdir(parents=True)
-        sources.write(folder / "in.ipynb", notebook)
-        saved = parameters.saved_in(notebook, path.parent) if given else {}
-        own = {name: value for name, value in given.items() if name in saved}
-        (folder / "job.json").write_text(json.dumps({"parameters": own, "cwd": str(path.parent)}))
-        self.path, self._folder, self._cells = path, folder, len(notebook["cells"]) + bool(own)
-        self._spoke = time.monotonic()
+        self.path, self._folder, self._spoke = path, folder, time.monotonic()
+        self._cells = len(sources.read(folder / "in.ipynb")["cells"]) + 1  # papermill may add one
         assert self._process.stdin
         with suppress(BrokenPipeError):  # `result` will say why
             self._process.stdin.write(json.dumps(str(folder)).encode() + b"\n")
@@ -116,7 +132,8 @@ class _Runner:
             self.path = None
             return notebook
         if self._process.poll() is not None:
-            log = (self._home / "log").read_text(errors="replace").strip() or "it was stopped"
+            self._log.seek(0)
+            log = self._log.read().decode(errors="replace").strip() or "it was stopped"
             raise BookError(f"{_label(self.path)} failed: {log.splitlines()[-1]}")
         if time.monotonic() > self._spoke + SILENCE and not sys.stderr.isatty():
             progress.say(f"still running {_label(self.path)}: {self.share():.0%} of its cells")
@@ -130,6 +147,16 @@ class _Runner:
                 with suppress(psutil.Error):
                     each.kill()
         self._process.communicate()
+        self._log.close()
+
+
+_IDLE: list[_Runner] = []
+
+
+@atexit.register
+def _close_the_idle() -> None:
+    while _IDLE:
+        _IDLE.pop().close()
 
 
 def _without_traces(notebook: Notebook, path: Path) -> Notebook:

@@ -10,7 +10,7 @@ from pathlib import Path
 from analysis import progress
 from analysis.compendium import sources
 from analysis.compendium.record import ledger
-from analysis.compendium.running import folders
+from analysis.compendium.running import folders, runner
 from analysis.compendium.site import cache, refresh, staging
 from analysis.compendium.sources import BookError
 
@@ -70,9 +70,8 @@ def _warn_of_blemishes(log: str) -> None:
 
 def _render(stage: Path, builder: str, **environment: str) -> None:
     progress.say(f"rendering {builder}")
-    # The first statement is explained in runner.py.
-    start = "import sys; sys.modules['rfc3987_syntax'] = None; import jupyter_book.cli.main as cli"
-    jupyter_book = [sys.executable, "-c", f"{start}; cli.main()"]
+    start = f"import {runner.__name__} as runner; runner.spare_jsonschema()"
+    jupyter_book = [sys.executable, "-c", f"{start}; import jupyter_book.cli.main as m; m.main()"]
     options = ["-q", "-W", "--keep-going", "--builder", builder]
     _run([*jupyter_book, "build", ".", *options], stage, **environment)
 

@@ -1,5 +1,6 @@
 """The Sphinx extension: lessons, scoreboards, errata and downloads."""
 
+import gc
 import json
 from functools import partial
 from pathlib import Path
@@ -102,6 +103,7 @@ def _finish_site(theirs: set[str], app: Sphinx, error: Exception | None) -> None
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
+    gc.set_threshold(100_000)  # Sphinx keeps millions of nodes, and to search them frees nothing
     app.add_directive("scoreboard", papers.Scoreboard)
     app.add_directive("errata", papers.Errata)
     app.add_directive("numbered-math", NumberedMath)

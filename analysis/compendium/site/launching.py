@@ -1,6 +1,5 @@
 """Running a notebook with nothing installed: on Binder, and on Colab."""
 
-import os
 import re
 from importlib.metadata import requires
 from pathlib import Path
@@ -10,6 +9,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 
 from analysis.compendium import sources
+from analysis.compendium.sources import repository
 
 # Colab opens notebooks only from GitHub, so the workflow pushes the site's to this branch.
 BRANCH = "colab"
@@ -33,10 +33,6 @@ except importlib.metadata.PackageNotFoundError:
         if done.returncode:
             raise RuntimeError(f"pip could not install the book:\\n{{done.stderr}}") from None
     importlib.invalidate_caches()"""
-
-
-def repository() -> str:
-    return os.environ.get("RETRIAL_REPOSITORY", "").removesuffix("/")
 
 
 def add_buttons(_: Sphinx, config: Config) -> None:

@@ -64,7 +64,7 @@ def _fold(notebook: Notebook) -> None:
     for cell in notebook["cells"]:
         metadata = cell["metadata"]
         metadata.pop("jupyter", None)
-        if sources.tags(cell) & {"hide-input", "remove-input", "remove-cell"}:
+        if sources.tags(cell) & sources.FOLDED:
             metadata["jupyter"] = {"source_hidden": True}
         if sources.source(cell).startswith(markup.SOLUTION):
             metadata["jp-MarkdownHeadingCollapsed"] = True

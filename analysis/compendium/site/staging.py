@@ -6,7 +6,6 @@ import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from os import environ
 from pathlib import Path
 
 import yaml
@@ -60,5 +59,5 @@ def _key(draft: Path, files: list[Path], pdf: bool) -> str:
     return cache.digest([
         json.dumps(files, default=str), shared, [path.read_text("utf-8") for path in settings],
         cache.digests(sources.PACKAGE.rglob("*.py")), cache.versions(),
-        pdf, environ.get("RETRIAL_REPOSITORY"),
+        pdf, sources.repository(),
     ])  # fmt: skip
