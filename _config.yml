@@ -60,3 +60,4 @@ sphinx:
     nb_code_prompt_hide: Hide the code
     nb_code_prompt_show: Show the code
     nb_render_markdown_format: myst
+    numfig: false  # the notebooks number their own figures and tables

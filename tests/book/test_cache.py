@@ -1,5 +1,6 @@
 """A build uses an executed notebook again only if nothing that it depends on has changed."""
 
+from contextlib import nullcontext
 from importlib import metadata
 
 import pytest
@@ -31,7 +32,7 @@ def executions(tmp_path, monkeypatch):
             finished(path, sources.read(path))
         return {path: sources.read(path) for path in wanted}
 
-    def render(stage, *_, **__):
+    def render(stage):
         built.was_rendered = (stage / "_build/html").exists()
         built.contents = (stage / "_toc.yml").read_text(), list(stage.glob("book/answers/*"))
         (stage / "_build/html").mkdir(parents=True, exist_ok=True)
@@ -48,7 +49,7 @@ def executions(tmp_path, monkeypatch):
     monkeypatch.setattr(sources, "PACKAGE", tmp_path / "analysis")
     monkeypatch.setattr(sources, "chapters", lambda: {path.stem: [path] for path in paths})
     monkeypatch.setattr(cache, "execute", execute)
-    monkeypatch.setattr(build, "_render", render)
+    monkeypatch.setattr(build, "_renderer", lambda *_, **__: nullcontext(render))
     assert built() == "ab"
     return built
 

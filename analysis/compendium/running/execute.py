@@ -66,6 +66,16 @@ def warm_up() -> None:
         pass
 
 
+def kill(process: subprocess.Popen[Any]) -> None:
+    """End a process, if it is still running, and all that it has started."""
+    if process.poll() is None:
+        with suppress(psutil.Error):
+            parent = psutil.Process(process.pid)
+            for each in [parent, *parent.children(recursive=True)]:
+                with suppress(psutil.Error):
+                    each.kill()
+
+
 def _job(
     path: Path, scratch: Path, given: Mapping[str, Any], skip: Collection[str],
     environment: Mapping[str, str],
@@ -141,11 +151,7 @@ class _Runner:
         return None
 
     def close(self) -> None:
-        with suppress(psutil.Error):
-            process = psutil.Process(self._process.pid)
-            for each in [process, *process.children(recursive=True)]:
-                with suppress(psutil.Error):
-                    each.kill()
+        kill(self._process)
         self._process.communicate()
         self._log.close()
 

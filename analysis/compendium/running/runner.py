@@ -14,6 +14,7 @@ import multiprocessing
 import os
 import signal
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from multiprocessing.connection import wait
 from pathlib import Path
@@ -23,6 +24,7 @@ import psutil
 
 CAN_FORK = sys.platform == "linux"  # Windows cannot, and macOS's libraries do not survive it
 LIBRARIES = "papermill", "ipykernel.kernelapp", "analysis.compendium.page", "scipy.stats"
+SIMULATOR = "analysis.simulation.loop"
 
 
 def run(folder: Path, context: Any) -> None:
@@ -87,6 +89,13 @@ def _stop(process: Any) -> None:
     process.join()
 
 
+def _load(modules: Iterable[str]) -> None:
+    for name in modules:
+        with suppress(Exception):  # a notebook that needs it will say what is wrong
+            importlib.import_module(name)
+    gc.freeze()  # else each kernel would search, and so copy, all that is imported
+
+
 def spare_jsonschema() -> None:
     """It would spend seconds on an optional grammar, which no notebook is checked by."""
     sys.modules["rfc3987_syntax"] = None  # type: ignore[assignment]
@@ -96,8 +105,8 @@ if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command stops us, and our kernel with us
     if CAN_FORK:
         spare_jsonschema()
-        for name in LIBRARIES:
-            importlib.import_module(name)
-        gc.freeze()  # else each kernel would search, and so copy, all that is imported
-    for line in sys.stdin:
+        _load(LIBRARIES)
+    for count, line in enumerate(sys.stdin):
+        if CAN_FORK and count == 1:  # it is likely that more will follow
+            _load([SIMULATOR])
         run(Path(json.loads(line)), multiprocessing.get_context("fork" if CAN_FORK else "spawn"))
