@@ -5,25 +5,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from commands import rows
-from plain_centre import BUSY_TIME, CALLERS, IN_TIME, LOST, simulate
+from commands import retrial
+from promises import CALLS, by_quantity, check, check_rerun, measured, read_rerun
 from pytest import approx
 
 from analysis.compendium import sources
-from analysis.compendium.command import cli
 from analysis.compendium.notebook import parameters
 from analysis.compendium.record import ledger
 
 DAY = Path(__file__).parent / "exports/with_aht.csv"
-CALLS = 300_000  # in each simulation
 QUARTERS = {"period_minutes": 15, "handling_mean": 180, "handling_scv": 1}
 ALL_NIGHT = {"calls_per_hour": [300] * 48, "period_minutes": 30, "handling_mean": 540}
-CASES = {
-    "a peak": (QUARTERS | {"calls_per_hour": [130, 370, 100]}, "open empty"),
-    "a pause": (
-        {"calls_per_hour": [40, 90, 0, 30], "period_minutes": 30, "handling_mean": 120},
-        "The search was exact",
-    ),
+CASES = {  # test_rerun.py has two more: a peak, and a pause
     "one period": ({"calls_per_hour": 70, "hold_patience": "inf"}, "stationary"),
     "a small cycle": (
         {"calls_per_hour": [6, 20, 45], "period_minutes": 480, "handling_mean": "9:00",
@@ -43,48 +36,10 @@ CASES = {
 }  # fmt: skip
 
 
-def ratio(days, top, bottom):
-    """For each period, a ratio of two tallies, and four times its standard error."""
-    top, bottom = days[..., top], np.broadcast_to(bottom, days.shape[:2])
-    mean = bottom.mean(axis=0).clip(1e-9)
-    value = top.mean(axis=0) / mean
-    return value, 4 * (top - value * bottom).std(axis=0) / mean / np.sqrt(len(days))
-
-
-def measured(given, roster, calls=CALLS):
-    hours = len(roster) * given["period_minutes"] / 60
-    count = int(calls / (hours * np.mean(given["calls_per_hour"])))
-    days = simulate(given, roster, count, never_closes=len(roster) == 1 or hours % 24 == 0)
-    on_duty = 60 * given["period_minutes"] * np.array(roster)
-    level, lost = (ratio(days, kind, days[..., CALLERS]) for kind in (IN_TIME, LOST))
-    return level, ratio(days, BUSY_TIME, on_duty), lost
-
-
-def check(given, results, allowance=0.0):
-    """`allowance` is for a promise that rests on a simulation."""
-    roster = [int(value) for value in results["plan", "servers"]]
-    promise, used = np.array(results["plan", "percent_in_time"]) / 100, np.array(roster) > 0
-    (level, margin), (occupancy, slack), (lost, doubt) = measured(given, roster)
-    assert (promise >= given["target_share"]).all()
-    assert (level + margin >= given["target_share"])[used].all()
-    assert (abs(level - promise) <= margin + allowance)[used].all()
-    assert (occupancy - slack <= given["max_occupancy"])[used].all()
-    assert (lost - doubt <= given["max_lost"])[used].all()
-
-
-def by_quantity(triples):
-    found = {}
-    for table, quantity, value in triples:
-        found.setdefault((table, quantity), []).append(float(value))
-    return found
-
-
 def rerun(given, folder):
     (folder / "p.json").write_text(json.dumps(given))
-    out = folder / "out"
-    assert cli.main(["rerun", "planning", "-f", str(folder / "p.json"), "--out", str(out)]) == 0
-    results = ((row["table"], row["quantity"], row["value"]) for row in rows(out / "results.csv"))
-    return by_quantity(results), (out / "report.html").read_text("utf-8")
+    retrial("rerun", "planning", "-f", "p.json", "--out", "out", cwd=folder)
+    return folder / "out"
 
 
 def test_the_banks_roster():
@@ -96,19 +51,12 @@ def test_the_banks_roster():
 @pytest.mark.parametrize("name", CASES)
 def test_a_rerun_keeps_its_promise(name, tmp_path):
     given, said = CASES[name]
-    results, report = rerun(given, tmp_path)
-    assert said in report
-    assert set(results) == {
-        ("plan", "servers"), ("plan", "percent_in_time"), ("plan", "scheduled"),
-        ("advice", "servers"),
-    }  # fmt: skip
-    is_exact = "The search was exact" in report
-    check(parameters.resolve("planning", given), results, 0 if is_exact else 0.02)
+    check_rerun(given, rerun(given, tmp_path), said)
 
 
 def test_a_roster_that_is_given_gets_credit_for_the_next_shift(tmp_path):
     given = QUARTERS | {"calls_per_hour": [160, 350, 100], "agents": [9, 20, 11]}
-    results, report = rerun(given, tmp_path)
+    results, report = read_rerun(rerun(given, tmp_path))
     assert results["plan", "percent_in_time"][0] == approx(80.65, abs=0.05)
     assert results["plan", "servers"] == [9, 20, 11] and "the roster that you gave" in report
     (level, margin), *_ = measured(parameters.resolve("planning", given), [9, 20, 11])

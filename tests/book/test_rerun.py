@@ -9,6 +9,7 @@ import pytest
 import yaml
 from commands import copy_of_the_project, retrial, rows, succeeds
 from course import ASSIGNMENTS, listed_key, promised
+from promises import check_rerun
 from pytest import approx
 
 import analysis as rq
@@ -145,6 +146,8 @@ def clean_rerun(chapter, given, tmp_path, browser_page):
     shown, figures = browser_page.locator("img").count(), len(list(out.glob("figures/*.png")))
     assert 0 < shown <= figures and (shown == figures or "Left out" in text)
     assert browser_page.trouble == []
+    if chapter == "planning":
+        check_rerun(given, out, "open empty", "The search was exact")
     return results
 
 

@@ -100,19 +100,16 @@ def test_a_memory_cap_brings_a_refusal(queue):
     assert "GB are free" in output(CAPPED.format(queue))
 
 
-def test_ctrl_c_stops_the_first_compilation(tmp_path):
-    empty = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    said = subprocess.check_output([sys.executable, "-c", COMPILING], text=True, env=empty)
-    assert said.split() == ["False", "1.0"]
-
-
-def test_it_runs_with_nowhere_to_keep_the_compiled_code(tmp_path):
+def test_the_first_compilation_hears_ctrl_c_and_needs_nowhere_to_keep_its_code(tmp_path):
     """A file in place of each folder stops even a user who may write everywhere."""
     skip = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(rq.__file__).parent, tmp_path / "analysis", ignore=skip)
     (blocked := tmp_path / "analysis/simulation/__pycache__").touch()
     places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
-    used = output("print(rq.__file__)", cwd=tmp_path, env=os.environ | places)
+    command = sys.executable, "-c", f"{COMPILING}print(rq.__file__)"
+    said = subprocess.check_output(command, text=True, cwd=tmp_path, env=os.environ | places)
+    was_loaded, mean_orbit, used = said.splitlines()
+    assert (was_loaded, mean_orbit) == ("False", "1.0")
     assert tmp_path.name in used and not list(tmp_path.rglob("*.nbi"))
 
 
