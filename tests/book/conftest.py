@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-BROWSERS = "chromium", "chromium-browser", "google-chrome"
+BROWSERS = "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"
 
 
 @pytest.fixture(scope="module")

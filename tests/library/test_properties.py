@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from models import H2, distance, random_queue
+from models import H2, distance, mixed_queue, random_queue
 from pytest import approx
 
 import analysis as rq
 from analysis.compendium.record.brute_force import brute_force
-from analysis.exact import levels
+from analysis.exact import levels, passage
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -76,3 +76,13 @@ def test_lanes_side_by_side_give_what_one_lane_does(batch, monkeypatch):
     for warm_up in (1, 10**9):  # lanes that fail their check, and none
         monkeypatch.setattr(levels, "WARM_UP", warm_up)
         assert distance(rq.solve(queue).joint, in_lanes) < 1e-11
+
+
+@pytest.mark.parametrize("seed", range(400, 440))
+def test_a_level_solved_whole_or_by_its_core_gives_the_same_even_in_the_tail(seed, monkeypatch):
+    stiff = random_queue(seed, stiffness=1e5, heaviest=0.95, thresholds=False)
+    queue, found = stiff if seed % 2 else mixed_queue(seed, places=2), []
+    for small in np.inf, -np.inf:
+        monkeypatch.setattr(passage, "SMALL", small)
+        found.append(rq.solve(queue).joint)
+    assert found[0] == approx(found[1], rel=1e-9, abs=0)
