@@ -4,12 +4,14 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from analysis.errors import TooLargeError
 
 SURELY_FREE = 20e6  # bytes; below this, asking the system would take longer than solving
 ASSUMED_FREE = 4e9  # where the system cannot be asked
+NO_CAP = 2**62  # version 1 of control groups writes a number above this for none
 CGROUP_1 = "memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"
 CGROUP_2 = "", "memory.max", "memory.current", "inactive_file"
 
@@ -42,6 +44,15 @@ def require_memory(needed: float, what: str, mend: str) -> None:
 
 def free_in_groups(root: Path = Path("/")) -> Iterator[int]:
     """What is left under the cap of this process's control group, and of each above it."""
+    for folder, cap, use_file, cache_key in _capped_groups(root):
+        # The use counts cached files, which the system gives up when it must.
+        cached = sum(_whole_numbers(folder / "memory.stat", f"{cache_key} "))
+        yield cap - sum(_whole_numbers(folder / use_file)) + cached
+
+
+@cache  # to look for them takes a tenth as long as to solve a small queue
+def _capped_groups(root: Path) -> list[tuple[Path, int, str, str]]:
+    found = []
     for line in _lines(root / "proc/self/cgroup"):
         _, controllers, path = line.split(":", 2)
         if controllers and "memory" not in controllers.split(","):
@@ -50,10 +61,9 @@ def free_in_groups(root: Path = Path("/")) -> Iterator[int]:
         group = Path(path.lstrip("/"))
         for name in (group, *group.parents):
             folder = root / "sys/fs/cgroup" / mount / name
-            if caps := _whole_numbers(folder / cap_file):
-                # The use counts cached files, which the system gives up when it must.
-                cached = sum(_whole_numbers(folder / "memory.stat", f"{cache_key} "))
-                yield caps[0] - sum(_whole_numbers(folder / use_file)) + cached
+            caps = _whole_numbers(folder / cap_file)
+            found += [(folder, cap, use_file, cache_key) for cap in caps if cap < NO_CAP]
+    return found
 
 
 def _whole_numbers(file: Path, key: str = "") -> list[int]:
